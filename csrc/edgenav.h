@@ -125,8 +125,8 @@ typedef struct {
 typedef struct {
     int anchor;
     double anchor_m[3];
-    /* The same, averaged over the last half minute. The scale's coefficient is taken from here, because the noise
-     * of a place would otherwise be in both the coefficient and the innovation, and bias the sound speed. */
+    /* The same, averaged over many minutes. The scale's coefficient is taken from here, because the noise of a place
+     * would otherwise be in both the coefficient and the innovation, and bias the sound speed. */
     double steady_m[3];
     double lead_s; /* from the filter's time to the instant that the pulse tells of */
     double offset_m, depth_gain;

@@ -17,7 +17,9 @@ CLUTTER_WINDOW_S = 10.0
 MIN_CLUTTER_HZ = 0.2  # a quiet spell does not prove that no noise will come
 JUMP_M, JUMP_MAX_GAP_S = 2.0, 5.0
 JUMP_LASTS_S = 60.0
-SPEED_AVERAGE_S, PLACE_AVERAGE_S = 5.0, 30.0
+SPEED_AVERAGE_S = 5.0
+PLACE_AVERAGE_S = 600.0  # far longer than a GPS's error lasts
+SWING_M, FOLLOW_S = 20.0, 30.0  # a receiver that leaves its average by more is under way, and is followed sooner
 
 OnVerdict = Callable[[str, float, str], None]  # a receiver's name, the time of a detection, and the verdict on it
 
@@ -81,8 +83,10 @@ class Receiver:
 
     def settle(self) -> None:
         """Bring `steady` up to date."""
-        keep = math.exp((self._steady_s - self.last_s) / PLACE_AVERAGE_S)
-        (north, east, depth_m), steady = self.place, self.steady
+        (north, east, depth_m), steady, dt_s = self.place, self.steady, self.last_s - self._steady_s
+        keep = math.exp(-dt_s / PLACE_AVERAGE_S)
+        if (apart_m := math.hypot(steady[0] - north, steady[1] - east)) > SWING_M:
+            keep *= (SWING_M + (apart_m - SWING_M) * math.exp(-dt_s / FOLLOW_S)) / apart_m
         self.steady = north + keep * (steady[0] - north), east + keep * (steady[1] - east), depth_m
         self._steady_s = self.last_s
 

@@ -1,12 +1,15 @@
 import math
 from dataclasses import replace
 from random import Random
+from statistics import fmean
 
 import pytest
 
 from edgenav.config import Config
 from edgenav.events import Detection
+from edgenav.nav import estimate
 from edgenav.nav.geodesy import distance_m
+from edgenav.nav.receivers import Receiver
 from edgenav.nav.tracker import WARNINGS, Tracker
 from edgenav.sim.scenario import SQUARE, Buoy, Path, Pinger, Scenario, Sonar, Water
 from edgenav.sim.sea import Sea
@@ -107,6 +110,32 @@ def test_the_sound_speed_does_not_creep_while_the_pinger_rests():
     rows, _ = track(world.config, world.detections())
     assert rows[-1].sound_speed_m_s == pytest.approx(1488, abs=5)
     assert score(world, rows).r95_coverage > 0.9
+
+
+class MirroredSea(Sea):
+    def _gps_errors_m(self, random):
+        return (-error_m for error_m in super()._gps_errors_m(random))
+
+
+def test_the_noise_of_the_buoys_gps_does_not_bias_the_sound_speed(monkeypatch):
+    """A bias takes days to grow, so the estimate is loosened. Opposite GPS errors cancel all that is not bias."""
+    monkeypatch.setattr(estimate, "SCALE_WALK", 400 * estimate.SCALE_WALK)
+    water = Water(direct_chance=1.0, surface_chance=0.0, bottom_chance=0.0, noise_hz=0.0, burst_hz=0.0)
+    scenario = Scenario(duration_s=3600.0, water=water)
+    speeds_m_s = [
+        row.sound_speed_m_s
+        for world in (Sea(scenario), MirroredSea(scenario))
+        for row in track(world.config, world.detections())[0][-1800:]
+    ]
+    assert fmean(speeds_m_s) == pytest.approx(water.sound_speed_m_s, abs=1)
+
+
+def test_the_average_place_of_a_receiver_under_way_keeps_up():
+    receiver = Receiver("B1", 0)
+    for second in range(1800):
+        receiver.last_s, receiver.place = second, (2.0 * second, 0.0, 5.0)
+        receiver.settle()
+        assert math.dist(receiver.steady, receiver.place) < 100
 
 
 def test_cutting_the_input_changes_no_earlier_row():
