@@ -97,6 +97,14 @@ def _dive(base, random):
     return replace(_three(base, random), path=replace(base.path, depths=depths))
 
 
+def _hover(base, random):
+    """Stays for ten minutes within half a metre of the depth at which one pulse hides the other."""
+    depth_m, (from_m, to_m) = random.uniform(74.5, 75.5), random.choices([65.0, 85.0], k=2)
+    depths = (60.0, from_m), (100.0, depth_m), (700.0, depth_m), (700.0 + random.uniform(30, 200), to_m)
+    water = replace(base.water, depth_m=random.uniform(90, 110))
+    return replace(base, water=water, path=replace(base.path, depths=depths))
+
+
 def _far(base, random):
     side_m, bearing = random.uniform(1200, 1400), random.uniform(0, math.tau)
     depths = [(0.0, random.uniform(50, 70)), (DURATION_S, random.uniform(80, 100))]
@@ -232,6 +240,7 @@ def _resurface(base, random):
 KINDS = {
     "textbook": _textbook,
     "dive": _dive,
+    "hover": _hover,
     "far": _far,
     "harbour": _harbour,
     "noise": _noise,

@@ -24,6 +24,7 @@ class Pinger:
         self.has_second = target.depth_delay_s is not None
         self.delay_s = target.depth_delay_s or 0.0
         self.slope_s_per_m = target.depth_slope_s_per_m or 0.0
+        self.depth_gain = self.speed_m_s * self.slope_s_per_m  # metres of the second pulse's delay for one of depth
         self.noise_m = config.noise.arrival_m
         self.deepest_m = site.water_depth_m or max(DEEPEST_M, target.depth_m or 0)
         self.coast_s = max(COAST_S, COAST_PERIODS * self.period_s) if target.coast_s is None else target.coast_s

@@ -123,11 +123,13 @@ class Rivals:
 
 
 def qualify(row: TrackPoint, leader: Track, doubters: list[Track]) -> TrackPoint:
-    """Widen the leader's row to hold its rivals, and say why."""
+    """Widen the leader's row to hold its rivals and its own doubt, and say why."""
+    if doubt_m := leader.depth_doubt_m:
+        row = row._replace(depth_sigma_m=max(row.depth_sigma_m or 0.0, doubt_m / 2), warnings=("ambiguous_depth",))
     if not doubters:
         return row
     own_m = r95_m = row.r95_m or 0.0
-    depth_sigma_m, warnings = row.depth_sigma_m or 0.0, set()
+    depth_sigma_m, warnings = row.depth_sigma_m or 0.0, set(row.warnings)
     for rival in doubters:
         apart_m, below_m = _apart_m(leader, rival), abs(rival.estimate.position[2] - leader.estimate.position[2])
         r95_m = max(r95_m, apart_m + rival.estimate.r95_m())

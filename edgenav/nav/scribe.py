@@ -191,7 +191,7 @@ class Scribe:
                 second=second,
                 lead_s=second * pinger.gap_s(estimate.position[2]),
                 offset_m=second * speed_m_s * pinger.delay_s,
-                depth_gain=second * speed_m_s * pinger.slope_s_per_m,
+                depth_gain=second * pinger.depth_gain,
                 steady=receiver.steady,
             )
             for (receiver, second), time_s in track.hits.items()

@@ -6,7 +6,7 @@ from functools import cache
 from typing import Any, NamedTuple
 
 from edgenav.kernel.filter import CLOCK, DOWN, DRIFT, EAST, MAX_CANDIDATES, NORTH, SCALE, Filter, Ping
-from edgenav.nav.crossing import CROSSING_M, Overlap, hides_second, overlap
+from edgenav.nav.crossing import CONFUSED_M, HIDDEN_M, Overlap, hides_second, level_off, overlap
 from edgenav.nav.estimate import HORIZONTAL, VERTICAL, Estimate
 from edgenav.nav.pinger import Pinger
 from edgenav.nav.receivers import Receiver
@@ -19,6 +19,8 @@ UNSCHEDULED_PRIOR = -3.0
 JOLT_COST = 4.0
 ECHO_COST = 3.0  # for each late detection that only a jolt takes: a missed pulse leaves its echo just there
 SPARE_BEHIND, SPARE_PINGS = 20.0, 3  # how far behind a ping's second-best reading is still kept, and how long
+LEAVING_S = 3.0  # how long ago a target may have left a depth at which one pulse hides the other
+LINGERS_S = 10.0  # longer than a dive takes to pass that depth
 LATER_COST = 1.5  # a detection just after another is more often its echo than a pulse
 
 WINDOW_SIGMAS, WINDOW_MARGIN_M = 4.5, 3.0  # the margin is for the receiver's own motion
@@ -39,7 +41,7 @@ class Workspace:
         self.ping = Ping()
         self.effort = 0  # how many pulses have been predicted: a measure of work that needs no clock
         self.trial, self.spare, self.saved = Filter(), Filter(), Filter()
-        self.jolted = Filter(), Filter()
+        self.jolted, self.levelled = (Filter(), Filter()), (Filter(), Filter())
         self.soundings: Soundings | None = None
 
 
@@ -56,6 +58,7 @@ class Outcome(NamedTuple):
     excess: tuple[float, ...]  # of the first and the second pulses' noise
     filter: Filter
     slots: list[tuple[Pulse, Any]]  # valid until the next trial
+    masked: int  # how many of them the other pulse hides
 
 
 class Spare(NamedTuple):
@@ -83,6 +86,7 @@ class Track:
         self.hits: dict[Pulse, float] = {}  # of the latest ping; none if it was not heard
         self.heard_s = self._range_heard_s = self._depth_heard_s = estimate.time_s
         self._began_s = estimate.time_s
+        self._apart_s = -math.inf  # when its two pulses were last heard well apart
         self._spare: Spare | None = None
         self.evidence = 0.0  # that it follows a pinger at all
         self._odds = 0.0  # that the latest ping could be heard
@@ -152,7 +156,7 @@ class Track:
         speed_m_s = pinger.speed_m_s
         kinds = [(False, 0.0, 0.0, 0.0)]
         if pinger.has_second:
-            kinds.append((True, pinger.gap_s(f.x[DOWN]), speed_m_s * pinger.delay_s, speed_m_s * pinger.slope_s_per_m))
+            kinds.append((True, pinger.gap_s(f.x[DOWN]), speed_m_s * pinger.delay_s, pinger.depth_gain))
         slots: list[tuple[Pulse, Any]] = []
         for receiver in receivers:
             f.anchor(receiver.index, receiver.variance_m2)
@@ -181,7 +185,8 @@ class Track:
             estimate.filter.P[DOWN][DOWN] += DEPTH_CODE_SIGMA_M**2
         trial.assign(estimate.filter)
         smooth = self.attempt(trial, receivers)
-        best = self._choose(smooth, self._jolts(smooth, receivers, meeting), receivers)
+        turns = self._jolts(smooth, receivers, meeting) + self._levellings(smooth, receivers, meeting)
+        best = self._choose(smooth, turns, receivers)
         self.hits = best.hits if audible(best.score) else {}
         if self.hits:
             depth_heard = any(pulse.second for pulse in self.hits)
@@ -189,6 +194,8 @@ class Track:
             self.heard_s = estimate.time_s
             if not _lacks_range(best, receivers, meeting):
                 self._range_heard_s = estimate.time_s
+            if not meeting or (abs(meeting.at_second_m) > CONFUSED_M and _mostly_paired(self.hits)):
+                self._apart_s = estimate.time_s
             if depth_heard:
                 self._depth_heard_s = estimate.time_s
             if not crossing:
@@ -199,8 +206,11 @@ class Track:
         """Where much of a ping is missing, the outcomes if the velocity had stepped."""
         estimate, pinger = self.estimate, self.pinger
         lacks_range = _lacks_range(smooth, receivers, meeting)
-        seconds = sum(pulse.second for pulse in smooth.hits)
-        lacks_depth = pinger.has_second and not (meeting and meeting.crossing) and seconds < 0.5 * len(receivers)
+        if meeting and meeting.crossing:
+            lacks_depth, unheard_s = len(smooth.hits) <= len(receivers), LEAVING_S
+        else:
+            lacks_depth = pinger.has_second and sum(pulse.second for pulse in smooth.hits) < 0.5 * len(receivers)
+            unheard_s = estimate.time_s - self._depth_heard_s
         if not (lacks_range or lacks_depth):
             return []
         expected_s = {pulse: self.nominal_s + slot.expected_m / pinger.speed_m_s for pulse, slot in smooth.slots}
@@ -212,12 +222,37 @@ class Track:
             if lacks_range:
                 estimate.jolt(jolted, HORIZONTAL, estimate.time_s - step_s)
             if lacks_depth or (pinger.has_second and step_s != self.heard_s):
-                estimate.jolt(jolted, VERTICAL, estimate.time_s - self._depth_heard_s)
+                estimate.jolt(jolted, VERTICAL, unheard_s)
             other = self.attempt(jolted, receivers)
             late = sum(at_s > expected_s[pulse] for pulse, at_s in other.hits.items() if pulse not in smooth.hits)
             if other.hits:
                 outcomes.append(other._replace(score=other.score - JOLT_COST - ECHO_COST * late))
         return outcomes
+
+    def _levellings(self, smooth: Outcome, receivers: list[Receiver], meeting: Overlap | None) -> list[Outcome]:
+        """Where a pulse is missing, the outcomes if the depth had stopped with one pulse hiding the other."""
+        heard = len(smooth.hits)
+        if not meeting or heard > len(receivers) or (smooth.masked and heard >= 0.7 * len(receivers)):
+            return []
+        if self._confused_s < self.pinger.period_s / 2 and not meeting.crossing:
+            return []
+        outcomes = []
+        for behind_m, f in zip(HIDDEN_M, self.workspace.levelled, strict=True):
+            f.assign(self.estimate.filter)
+            level_off(self.pinger, f, behind_m - meeting.at_second_m)
+            if (other := self.attempt(f, receivers)).hits:
+                outcomes.append(other._replace(score=other.score - JOLT_COST - ECHO_COST))
+        return outcomes
+
+    @property
+    def _confused_s(self) -> float:
+        return abs(self.heard_s - self._apart_s)
+
+    @property
+    def depth_doubt_m(self) -> float:
+        """How far off the depth may be, if it lingers where an echo of one pulse can pass for the other."""
+        lingers = self.pinger.has_second and self._confused_s > LINGERS_S
+        return CONFUSED_M / self.pinger.depth_gain if lingers else 0.0
 
     @property
     def taken(self) -> dict[Pulse, float]:
@@ -275,12 +310,13 @@ class Track:
             half_s = (WINDOW_SIGMAS * slot.sigma_m + WINDOW_MARGIN_M) / speed_m_s
             candidates, place = pulse.receiver.candidates(expected_s, half_s)
             if meeting:
-                if meeting.hides(pulse.second) and slot.sigma_m < CROSSING_M / 3:
+                slot.clutter_per_m += meeting.echoes_per_m(pulse.second)
+                if meeting.hides(pulse.second):
                     candidates, masked = [], masked + 1
-                elif pulse.second:  # or the depth could stay on the first pulse for good
+                elif pulse.second and not meeting.hides(second=False):  # or the depth could stay on the first pulse
                     first_s = expected_s - meeting.at_second_m / speed_m_s
                     candidates = [at_s for at_s in candidates if not hides_second((at_s - first_s) * speed_m_s)]
-                else:
+                elif not pulse.second and meeting.sharp:
                     candidates = [at_s for at_s in candidates if at_s != self.hits.get(Pulse(pulse.receiver, True))]
             offered.append(candidates)
             if candidates:
@@ -298,7 +334,7 @@ class Track:
         score += ping.c.log_ratio + _log_chance(len(hits), len(slots) - masked)
         if score < (silence := _log_chance(0, len(slots) - masked)) or not hits:
             score, hits = silence, {}
-        return Outcome(score, hits, tuple(ping.c.excess), f, slots)
+        return Outcome(score, hits, tuple(ping.c.excess), f, slots, masked)
 
 
 def _next_prior(odds: float) -> float:
@@ -306,6 +342,10 @@ def _next_prior(odds: float) -> float:
     audible = 1 / (1 + math.exp(-min(max(odds, -30.0), 30.0)))
     audible = STAYS_AUDIBLE * audible + BECOMES_AUDIBLE * (1 - audible)
     return math.log(audible / (1 - audible))
+
+
+def _mostly_paired(hits: dict[Pulse, float]) -> bool:
+    return len(hits) >= 1.5 * len({pulse.receiver for pulse in hits})
 
 
 def _lacks_range(outcome: Outcome, receivers: list[Receiver], meeting: Overlap | None) -> bool:

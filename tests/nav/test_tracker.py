@@ -209,6 +209,24 @@ def test_depth_survives_the_second_pulse_crossing_the_next_first():
     assert result.fixes > 280
 
 
+@pytest.mark.parametrize("to_m", [65.0, 85.0])
+@pytest.mark.parametrize("depth_m", [74.85, 75.15], ids=["first hidden", "second hidden"])
+def test_a_stay_where_one_pulse_hides_the_other_is_followed_and_flagged(depth_m, to_m):
+    depths = (20.0, 65.0), (60.0, depth_m), (150.0, depth_m), (190.0, to_m)
+    world = small(200.0, water=Water(depth_m=120), path=Path(depths=depths))
+    rows = [row for row in track(world.config, world.detections())[0] if row.time_s > START_S + 20]
+    for row in rows:
+        truth, elapsed_s = world.truth(row.time_s), row.time_s - START_S
+        leaving = 150 < elapsed_s < 170  # an echo can be taken for the pulse that comes back, until the next check
+        assert distance_m(row.place, truth.place) < (5 if leaving else 2)
+        assert abs(row.depth_m - truth.depth_m) < 2
+        if 70 < elapsed_s < 150:
+            assert row.warnings == ("ambiguous_depth",)
+            assert abs(row.depth_m - depth_m) < 3 * row.depth_sigma_m
+        elif not 55 < elapsed_s < 170:
+            assert not row.warnings
+
+
 def test_an_ambiguous_depth_is_flagged_until_the_depth_changes():
     path = Path(depths=((0.0, 35.0), (80.0, 35.0), (130.0, 45.0)))
     world = small(150.0, pinger=Pinger(clock="periodic"), path=path)

@@ -20,6 +20,8 @@ CAUSES = {
     "the chains were still forming": ("many", 1053, 14),
     "a wall's echo was found first, and fits nearly as well": ("harbour", 3193, 30),
     "the true depth has a run of bad luck": ("unsynced", 1059, 40),
+    "a dive stops where the second pulse is hidden": ("hover", 1009, 200),
+    "a dive stops where the first pulse is hidden": ("hover", 1013, 200),
 }
 
 
