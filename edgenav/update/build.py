@@ -1,5 +1,6 @@
 """Gathers what a board needs from a checkout: the package, its kernel and its libraries."""
 
+import json
 import platform
 import re
 import runpy
@@ -11,7 +12,7 @@ from pathlib import Path
 from edgenav.errors import InputError
 from edgenav.update.build_binaries import compile_kernel, fetch_libraries
 from edgenav.update.build_file import File, describe, seal
-from edgenav.update.bundle import VERSION_PATTERN, dotted, is_safe_path
+from edgenav.update.bundle import VERSION_PATTERN, dotted, is_safe_path, parse_manifest
 
 PYTHONS = ((3, 11), (3, 13))  # of Raspberry Pi OS Bookworm and Trixie
 KERNEL = "edgenav/kernel/_native.abi3.so"
@@ -38,7 +39,9 @@ def build(checkout: Path, arch: str, key: Path, say: Callable[[str], None]) -> b
     for python in sorted(pythons):
         say(f"fetching the libraries for Python {dotted(python)}")
         folders[python] = own + fetch_libraries(checkout, arch, python)
-    return seal(*describe(folders, version, arch, int(time.time())), key)
+    manifest, body = describe(folders, version, arch, int(time.time()))
+    parse_manifest(json.dumps(manifest).encode())  # what a board would refuse is refused here
+    return seal(manifest, body, key)
 
 
 def find_checkout() -> Path:

@@ -80,6 +80,7 @@ def test_bad_arguments_are_explained(bundle, capsys, words, status, reason):
         (lambda: Path("edgenav/release.py").write_text("VERSION = 'new'"), 2, "cannot order"),
         (lambda: Path("deploy/link").symlink_to("../key"), 2, "cannot hold a link"),
         (lambda: Path("boards/pi copy.toml").touch(), 2, "pi copy.toml"),
+        (lambda: Path("boards", "x" * 190).touch(), 2, "over 200 characters"),
     ],
 )
 def test_a_failed_build_leaves_the_old_bundle(bundle, capsys, spoil, status, reason):
