@@ -47,12 +47,7 @@ def _from_detections(
     if settings.depth_input:
         notes.append(detections.NO_OUTSIDE_DEPTH)
     if not follower.status().get("fix"):
-        target = settings.target
-        notes.append(
-            f"no target found with target.clock {target.clock!r} and target.period_s {target.period_s:g}; check both,"
-            " that three or more receivers heard the pinger, and that it has a second pulse if target.depth_delay_s"
-            " is set"
-        )
+        notes.append(tracker.no_target(settings))
 
 
 def _from_ranges(

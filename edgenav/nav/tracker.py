@@ -183,6 +183,17 @@ class Tracker:
         return receivers, rounds
 
 
+def no_target(config: Config) -> str:
+    """Why a search may have found nothing."""
+    target = config.target
+    drifted = ". If its clock has drifted for days, raise target.clock_sigma_s" * (target.clock == "synchronized")
+    return (
+        f"no target found with target.clock {target.clock!r} and target.period_s {target.period_s:g}; check both,"
+        " that three or more receivers heard the pinger, and that it has a second pulse if target.depth_delay_s"
+        f" is set{drifted}"
+    )
+
+
 def in_words(point: TrackPoint, depth: bool = False) -> str:
     """A geographic row, as short as a status line needs it."""
     if point.place is None:

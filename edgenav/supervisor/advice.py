@@ -8,7 +8,7 @@ from typing import NamedTuple
 from edgenav.config import Config
 from edgenav.events import TrackPoint
 from edgenav.nav.geodesy import TangentMap
-from edgenav.nav.tracker import WARNINGS
+from edgenav.nav.tracker import WARNINGS, no_target
 from edgenav.supervisor.sight import Post, Sight, quiet_s
 
 FEWEST = 3
@@ -17,7 +17,7 @@ HOLDOVER_M = 1.0  # as much as a good GPS's own error
 HOLDOVER_S = 60.0  # longer than a wave over the antenna. The stated error holds only at a steady temperature
 KINDS = (
     "too_few_buoys", "no_position", "lost", "ambiguous_position", "fault", "silent_buoy", "ambiguous_depth",
-    "deaf_buoy", "holdover", "poor_geometry", "no_utc",
+    "deaf_buoy", "no_target", "holdover", "poor_geometry", "no_utc",
 )  # fmt: skip
 ALARMS = KINDS[:4]
 
@@ -67,7 +67,7 @@ class Adviser:
         """Whether the track has started again, so that its last row holds no longer."""
         restarted = sight.maker is not self._maker and (self._maker is not None or not self._fresh)
         if restarted:
-            self.point, self._tracked_s, self._holdover_s = None, math.inf, {}
+            self.point, self._tracked_s, self._usable_s, self._holdover_s = None, math.inf, {}, {}
         self._maker, self._fresh = sight.maker, False
         now_s = math.inf if sight.time_s is None else sight.time_s
         self._usable_s = _since(self._usable_s, (post for post in sight.posts if post.usable), now_s)
@@ -112,6 +112,9 @@ class Adviser:
         if point and point.status == "lost":
             remedy = "surface for a GPS fix" if self._vehicle else "check the pinger, and move the buoys nearer to it"
             yield Advice("lost", f"the track is lost; {remedy}")
+        searched = sum((sight.time_s or 0.0) - since_s > 2 * self.quiet_s for since_s in self._usable_s.values())
+        if not point and not self._vehicle and searched >= FEWEST:
+            yield Advice("no_target", no_target(self._config))
         for kind in point.warnings if point else ():
             if kind in KINDS:
                 yield Advice(kind, WARNINGS[kind])

@@ -61,6 +61,22 @@ def test_a_long_holdover_is_told_though_its_error_is_small_and_a_lock_starts_the
     assert told(1131, "locked") == told(1132, "holdover") == told(1190, "holdover") == ""
 
 
+def test_a_search_that_finds_nothing_names_the_settings_and_a_restart_gets_its_minute():
+    adviser = Adviser(Config())
+    posts = tuple(Post(f"{i}", f"B{i}", "buoy", CHART.to_place(*place), 0.0) for i, place in enumerate(SQUARE))
+
+    def told(time_s, maker):
+        sight = Sight(time_s, posts=posts, maker=maker)
+        adviser.follow(sight)
+        return "".join(advice.text for advice in adviser.advise(sight))
+
+    assert told(1000, "first") == told(1059, "first") == ""
+    assert "target.clock_sigma_s" in told(1061, "first")
+    assert told(1062, "second") == ""
+    adviser.add(TrackPoint(1100.0, "fix", CHART.to_place(0, 0), 0.0))
+    assert told(1200, "second") == ""
+
+
 def test_a_buoy_s_fault_names_the_buoy():
     sight = Sight(0.0, posts=(Post("1", "north", "buoy", faults={"power": "low battery"}),))
     fault = Adviser(Config()).advise(sight)[-1]
