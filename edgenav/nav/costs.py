@@ -10,7 +10,7 @@ from itertools import combinations
 from edgenav.nav.folds import Folds
 from edgenav.nav.pinger import Pinger
 from edgenav.nav.receivers import Receiver
-from edgenav.nav.rivals import CHALLENGE_MARGIN, Rivals
+from edgenav.nav.rivals import CHALLENGE_MARGIN, SAME_DEPTH_M, Rivals
 from edgenav.nav.track import Track
 
 MISSING_PULSE = 4.0
@@ -69,6 +69,18 @@ def mean_range_m(position: Sequence[float], folds: Folds) -> float:
     return sum(math.dist(position, receiver.place) for receiver in folds) / len(folds)
 
 
+def _is_alias(track: Track, leader: Track) -> bool:
+    """Whether it is the leader again, shallower by whole periods between the pulses.
+
+    That explains nothing more, but costs less, and seems to fit better when a turn has bent the chains.
+    """
+    pinger, above_m = leader.pinger, leader.estimate.position[2] - track.estimate.position[2]
+    if pinger.free or not pinger.has_second:
+        return False
+    step_m = pinger.period_s / pinger.slope_s_per_m
+    return above_m > step_m / 2 and abs(math.remainder(above_m, step_m)) < SAME_DEPTH_M
+
+
 def challenge(
     rivals: Rivals,
     folds: Folds,
@@ -94,6 +106,6 @@ def challenge(
     further_m = {track: mean_range_m(track.estimate.position, folds) - own_m for track in found}
     # A further source can be a sound track's echo off a wall, but never the reverse.
     if strain < CHALLENGE_MARGIN and 2 * len({pulse.receiver for pulse in leader.hits}) >= len(folds):
-        found = {track: found[track] for track in found if further_m[track] < SAME_SOURCE_M}
+        found = {t: found[t] for t in found if further_m[t] < SAME_SOURCE_M and not _is_alias(t, leader)}
     suspect = leader.young and found and further_m[min(found, key=found.__getitem__)] < -SAME_SOURCE_M
     return rivals.enter(found, cost, 0.0 if suspect else margin)

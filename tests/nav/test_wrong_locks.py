@@ -33,6 +33,15 @@ def test_the_track_is_right_or_says_that_it_may_not_be(kind, seed, duration_s):
     assert result.fixes > 0.95 * sum(1 for _ in world.pings()) - 10
 
 
+@pytest.mark.parametrize("seed", [1059, 1082])
+def test_a_deep_track_that_levels_off_is_not_swapped_for_one_a_period_shallower(seed):
+    base = sea("hover", seed)
+    path = replace(base.path, depths=((30.0, 90.0), (80.0, 105.0)))
+    result = run(Sea(replace(base, duration_s=100.0, water=replace(base.water, depth_m=120.0), path=path)))
+    assert result.fixes > 85
+    assert result.depth_rms_m < 0.5
+
+
 def test_a_bounded_search_finds_the_pinger_among_32_buoys_walls_and_noise():
     many = sea("many", 1)
     walls = tuple(replace(wall, distance_m=900.0) for wall in sea("harbour", 1).wall)
