@@ -74,11 +74,8 @@ def _is_alias(track: Track, leader: Track) -> bool:
 
     That explains nothing more, but costs less, and seems to fit better when a turn has bent the chains.
     """
-    pinger, above_m = leader.pinger, leader.estimate.position[2] - track.estimate.position[2]
-    if pinger.free or not pinger.has_second:
-        return False
-    step_m = pinger.period_s / pinger.slope_s_per_m
-    return above_m > step_m / 2 and abs(math.remainder(above_m, step_m)) < SAME_DEPTH_M
+    wrap_m, above_m = leader.pinger.wrap_m, leader.estimate.position[2] - track.estimate.position[2]
+    return above_m > wrap_m / 2 and abs(math.remainder(above_m, wrap_m)) < SAME_DEPTH_M
 
 
 def challenge(

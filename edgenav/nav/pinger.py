@@ -25,6 +25,8 @@ class Pinger:
         self.delay_s = target.depth_delay_s or 0.0
         self.slope_s_per_m = target.depth_slope_s_per_m or 0.0
         self.depth_gain = self.speed_m_s * self.slope_s_per_m  # metres of the second pulse's delay for one of depth
+        # Depths this far apart give the same arrivals.
+        self.wrap_m = self.period_s / self.slope_s_per_m if self.has_second and not self.free else math.inf
         self.noise_m = config.noise.arrival_m
         self.deepest_m = site.water_depth_m or max(DEEPEST_M, target.depth_m or 0)
         self.coast_s = max(COAST_S, COAST_PERIODS * self.period_s) if target.coast_s is None else target.coast_s
@@ -46,11 +48,10 @@ class Pinger:
     def depths_m(self, gap_s: float, slack_m: float) -> list[float]:
         """The depths, shallowest first, that a gap can mean when whole periods may have been lost from it."""
         depth_m = (gap_s - self.delay_s) / self.slope_s_per_m
-        step_m = math.inf if self.free else self.period_s / self.slope_s_per_m
         if not self.free:
-            depth_m = (depth_m + slack_m) % step_m - slack_m
+            depth_m = (depth_m + slack_m) % self.wrap_m - slack_m
         depths = []
         while -slack_m <= depth_m <= self.deepest_m + slack_m:
             depths.append(depth_m)
-            depth_m += step_m
+            depth_m += self.wrap_m
         return depths

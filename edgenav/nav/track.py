@@ -58,7 +58,6 @@ class Outcome(NamedTuple):
     excess: tuple[float, ...]  # of the first and the second pulses' noise
     filter: Filter
     slots: list[tuple[Pulse, Any]]  # valid until the next trial
-    masked: int  # how many of them the other pulse hides
 
 
 class Spare(NamedTuple):
@@ -231,8 +230,9 @@ class Track:
 
     def _levellings(self, smooth: Outcome, receivers: list[Receiver], meeting: Overlap | None) -> list[Outcome]:
         """Where a pulse is missing, the outcomes if the depth had stopped with one pulse hiding the other."""
-        heard = len(smooth.hits)
-        if not meeting or heard > len(receivers) or (smooth.masked and heard >= 0.7 * len(receivers)):
+        if not meeting or len(smooth.hits) > len(receivers):
+            return []
+        if (meeting.hides(second=False) or meeting.hides(second=True)) and not _lacks_range(smooth, receivers, meeting):
             return []
         if self._confused_s < self.pinger.period_s / 2 and not meeting.crossing:
             return []
@@ -334,7 +334,7 @@ class Track:
         score += ping.c.log_ratio + _log_chance(len(hits), len(slots) - masked)
         if score < (silence := _log_chance(0, len(slots) - masked)) or not hits:
             score, hits = silence, {}
-        return Outcome(score, hits, tuple(ping.c.excess), f, slots, masked)
+        return Outcome(score, hits, tuple(ping.c.excess), f, slots)
 
 
 def _next_prior(odds: float) -> float:
